@@ -9,7 +9,8 @@ import mmap
 import multiprocessing
 import signal
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import TypeAlias
 
@@ -23,7 +24,7 @@ from cafrelay.nodes.report import Report
 from cafrelay.phy.capture import Captures
 from cafrelay.phy.frame import FRAME_SAMPLES
 
-_SLOTS = 2  # for each worker, so that its next job is there when it finishes one
+_SLOTS = 3  # for each worker, so that it has work while the caller does a job of its own
 _SLOT_SAMPLES = CHUNK_SAMPLES + 5 * FRAME_SAMPLES  # a chunk, and what the synchroniser keeps
 
 _Result: TypeAlias = tuple[IntArray, list[Report]]  # the headers as read, and a report on each
@@ -39,61 +40,92 @@ def _serve(relay: Relay, slots: ComplexArray, own: Connection, others: list[Conn
         signal.signal(number, signal.SIG_IGN)
     for other in others:
         other.close()
-    relay.decoder.with_cells = False  # they would cost more to send back than all the rest
     with suppress(EOFError, OSError):
         while True:
             slot, batches, shed = own.recv()
             own.send([_work(relay, each._replace(samples=slots[slot]), shed) for each in batches])
 
 
-class ParallelRelay:
-    """Gives a relay's reports in its order, some of them a call or two later.
+class _Worker:
+    """A process, and the shared memory in which its jobs' samples lie."""
 
-    The caller finds the frames and numbers them. Workers do the rest, a chunk each. Make it before
-    starting any thread: it forks.
+    def __init__(self, relay: Relay, others: list["_Worker"]) -> None:
+        self.waiting = self._sent = 0  # jobs
+        shared = mmap.mmap(-1, _SLOTS * _SLOT_SAMPLES * 8)
+        self._slots = np.frombuffer(shared, np.complex64).reshape(_SLOTS, -1)
+        context = multiprocessing.get_context("fork")
+        self.link, theirs = context.Pipe()
+        arguments = relay, self._slots, theirs, [worker.link for worker in (*others, self)]
+        self.process = context.Process(target=_serve, args=arguments, daemon=True)
+        self.process.start()
+        theirs.close()
+
+    def give(self, batches: list[Captures], shed: bool) -> None:
+        slot, samples = self._sent % _SLOTS, batches[0].samples
+        self._slots[slot, : len(samples)] = samples
+        with _alive():
+            self.link.send((slot, [each._replace(samples=np.zeros(0)) for each in batches], shed))
+        self._sent, self.waiting = self._sent + 1, self.waiting + 1
+
+    def take(self) -> list[_Result]:
+        with _alive():
+            results: list[_Result] = self.link.recv()
+        self.waiting -= 1
+        return results
+
+
+@contextmanager
+def _alive() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, OSError):
+        raise InputError("a worker has died: is memory short? Try without --threads") from None
+
+
+class ParallelRelay:
+    """Gives a relay's reports in its order, some of them a few calls later.
+
+    The caller finds the frames and numbers them. Workers on the other cores do the rest, a chunk
+    each, and so does the caller when they all have enough. Make it before starting any thread: it
+    forks.
     """
 
     def __init__(self, relay: Relay, cores: int) -> None:
-        self.relay, self._sent = relay, 0
-        self._jobs: deque[tuple[Connection, list[Captures]]] = deque()
-        self._links: list[Connection] = []
-        self._workers = []
-        count, context = cores if cores > 1 else 0, multiprocessing.get_context("fork")
-        shared = mmap.mmap(-1, max(1, count) * _SLOTS * _SLOT_SAMPLES * 8)
-        self._slots = np.frombuffer(shared, np.complex64).reshape(-1, _SLOT_SAMPLES)
-        for _ in range(count):
-            ours, theirs = context.Pipe()
-            self._links.append(ours)
-            arguments = relay, self._slots, theirs, self._links
-            self._workers.append(context.Process(target=_serve, args=arguments, daemon=True))
-            self._workers[-1].start()
-            theirs.close()
+        self.relay = relay
+        self._jobs: deque[tuple[list[Captures], _Worker | list[_Result]]] = deque()
+        self._workers: list[_Worker] = []
+        if cores > 1:
+            relay.decoder.with_cells = False  # they would cost more to send back than all the rest
+        for _ in range(cores - 1):
+            self._workers.append(_Worker(relay, self._workers))
 
     def process(self, samples: ComplexArray, shed: bool = False) -> list[Report]:
         """The reports that are ready; all of them, if the chunk is so short that no more waits."""
-        if not self._links or len(samples) < CHUNK_SAMPLES // 16:
+        if not self._workers or len(samples) < CHUNK_SAMPLES // 16:
             return self.flush() + self.relay.process(samples, shed)
         reports = []
         for first in range(0, len(samples), CHUNK_SAMPLES):
-            if batches := self.relay.estimator.find(samples[first : first + CHUNK_SAMPLES]):
-                reports += self._collect() if len(self._jobs) == len(self._slots) else []
-                slot, link = (
-                    self._sent % len(self._slots),
-                    self._links[self._sent % len(self._links)],
-                )
-                self._slots[slot, : len(batches[0].samples)] = batches[0].samples
-                link.send((slot, [each._replace(samples=np.zeros(0)) for each in batches], shed))
-                self._jobs.append((link, batches))
-                self._sent += 1
+            batches = self.relay.estimator.find(samples[first : first + CHUNK_SAMPLES])
+            while self._jobs and self._oldest_is_due():
+                reports += self._collect()
+            if not batches:
+                continue
+            if (worker := min(self._workers, key=lambda each: each.waiting)).waiting < _SLOTS:
+                worker.give(batches, shed)
+                self._jobs.append((batches, worker))
+            else:
+                self._jobs.append((batches, [_work(self.relay, each, shed) for each in batches]))
         return reports
 
+    def _oldest_is_due(self) -> bool:
+        """Whether it is done, or has held up so many others that it must be waited for."""
+        _, source = self._jobs[0]
+        crowded = len(self._jobs) >= _SLOTS * (len(self._workers) + 1)
+        return crowded or isinstance(source, list) or source.link.poll()
+
     def _collect(self) -> list[Report]:
-        link, batches = self._jobs.popleft()
-        try:
-            results: list[_Result] = link.recv()
-        except (EOFError, OSError):
-            raise InputError("a worker has died: is memory short? Try without --threads") from None
-        reports = []
+        batches, source = self._jobs.popleft()
+        results, reports = source if isinstance(source, list) else source.take(), []
         for captures, (headers, own) in zip(batches, results, strict=True):
             for index, frame, survey in self.relay.estimator.order(captures, headers):
                 report = own[index] if survey is None else self.relay.decode(survey)[0]
@@ -108,7 +140,7 @@ class ParallelRelay:
 
     def close(self) -> None:
         """End the workers."""
-        for link, worker in zip(self._links, self._workers, strict=True):
-            link.close()
-            worker.kill()
-            worker.join()
+        for worker in self._workers:
+            worker.link.close()
+            worker.process.kill()
+            worker.process.join()
