@@ -160,6 +160,17 @@ def test_a_known_message_frees_the_other(rng):
         assert frame.gives(solutions) == [3 - known]
 
 
+@pytest.mark.parametrize("second", [(1, 2), (1, -1)], ids=["mod p", "over the integers"])
+def test_a_known_message_is_not_solved_again(rng, second):
+    frame, known = Frame(rng, Mode()), set()
+    pair = frame.equation((1, 1)), frame.equation(second)
+    assert frame.gives(solve_pair(*pair, {1})) == [2]
+    solutions = solve_pair(*pair, known)
+    assert next(solutions)[0] == 1
+    known.add(2)
+    assert [*solutions] == []
+
+
 def test_dependent_equations_give_nothing(rng):
     frame = Frame(rng, Mode())
     assert [*solve_pair(frame.equation((1, 1)), frame.equation((1j, 1j)))] == []

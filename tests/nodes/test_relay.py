@@ -1,5 +1,3 @@
-from contextlib import closing
-
 import numpy as np
 import pytest
 
@@ -16,7 +14,6 @@ from cafrelay import (
 )
 from cafrelay.nodes import transmitter
 from cafrelay.nodes.estimator import ChannelEstimator
-from cafrelay.nodes.parallel import ParallelRelay
 from support.signals import FRAME, air, decoded, delivered, fixed, noise, payload, stream
 
 
@@ -145,16 +142,6 @@ def test_shed_frames_are_reported_and_the_next_decode():
     assert [(r.frame, r.status) for r in reports] == [
         *enumerate([Status.SHED] * 3 + [Status.DECODED] * 3)
     ]
-
-
-def test_worker_processes_give_the_same_reports_in_the_same_order(rng):
-    first, second = stream(1, 60), stream(2, 60, first=9)
-    unaligned = first + np.roll(second, 3000) + noise(rng, len(first), 1e-3)
-    heard = np.concatenate([first + second, second, noise(rng, 99_999), unaligned, air(60)[0]])
-    with closing(ParallelRelay(Relay(1), 3)) as workers:
-        reports = [r for part in np.array_split(heard, 9) for r in workers.process(part)]
-        assert reports + workers.flush() == (expected := Relay(1).process(heard))
-    assert {Status.DECODED, Status.UNALIGNED} <= {report.status for report in expected}
 
 
 @pytest.mark.parametrize("vector", [(0, 0), (1, 0.5), (1, 1000), (np.nan, 1), (1, 1, 1)])

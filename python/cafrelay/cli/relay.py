@@ -99,7 +99,7 @@ def _result(run: RelayRun, events: Counter[str]) -> dict[str, object]:
     type=click.IntRange(1, 64),
     default=1,
     show_default=True,
-    help="Cores to use, with a worker process on each.",
+    help="Cores to use, with a process on each.",
 )
 @options.keys
 @click.option(

@@ -25,6 +25,7 @@ def reduced(value: complex, field: int) -> complex:
     return complex(value.real % field, value.imag % field)
 
 
+@lru_cache(maxsize=4096)
 def inverse(value: complex, field: int) -> complex | None:
     """The inverse of a Gaussian integer mod p, if it has one.
 

@@ -3,6 +3,7 @@
 import hashlib
 import struct
 import zlib
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +31,14 @@ class CorruptPacketError(Exception):
     """The symbols are not a packet that was sent under this stamp."""
 
 
+@cache
 def _layout(mode: Mode) -> tuple[int, int, int]:
     """Bits in a group, symbols in a group, groups in a packet."""
     bits, symbols = _GROUPS[mode.field]
     return bits, symbols, 2 * mode.message_length // symbols
 
 
+@cache
 def payload_bytes(mode: Mode) -> int:
     """The most that one packet holds.
 

@@ -4,7 +4,7 @@ A determinant that is not zero may still have no inverse mod p: (1, 1) and (1, -
 mod 2. Such pairs are solved over the integers, which is why equations bring their carries.
 """
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -22,6 +22,7 @@ from cafrelay.theory.sets import Vector
 _TRUST = 4 * COST_PER_NAT
 
 
+@lru_cache(maxsize=4096)
 def solvable_mod_p(field: int, first: Vector, second: Vector) -> bool:
     """Whether two equations give both messages without their carries."""
     return inverse(determinant(first, second), field) is not None
@@ -53,17 +54,22 @@ def substitute(equation: Equation, known: int, message: IntArray) -> Iterator[tu
         yield 3 - known, _combined(field, factors, equation.message(), message)
 
 
-def solve_pair(first: Equation, second: Equation) -> Iterator[tuple[int, IntArray]]:
-    """Each transmitter and its message (2, k), as far as two equations of one mode give them."""
+def solve_pair(
+    first: Equation, second: Equation, known: Container[int] = ()
+) -> Iterator[tuple[int, IntArray]]:
+    """Each transmitter and its message (2, k), as far as two equations of one mode give them.
+
+    Transmitters that are `known` by the time their turn comes are passed over.
+    """
     mode, det = first.mode, determinant(first.coefficients, second.coefficients)
     (a11, a12), (a21, a22) = first.coefficients, second.coefficients
-    adjugate = {1: (a22, -a12), 2: (-a21, a11)}
+    adjugate = (row for row in ((1, a22, -a12), (2, -a21, a11)) if row[0] not in known)
     if (weight := inverse(det, mode.field)) is not None:
         messages = first.message(), second.message()
-        for transmitter, (left, right) in adjugate.items():
+        for transmitter, left, right in adjugate:
             yield transmitter, _combined(mode.field, (weight * left, weight * right), *messages)
     elif det and (one := first.integers()) is not None and (two := second.integers()) is not None:
-        for transmitter, (left, right) in adjugate.items():
+        for transmitter, left, right in adjugate:
             levels = np.complex64(left / det) * one + np.complex64(right / det) * two
             if (message := _corrected(mode, transmitter, levels)) is not None:
                 yield transmitter, message
@@ -79,6 +85,6 @@ def _corrected(mode: Mode, transmitter: int, levels: ComplexArray) -> IntArray |
     uncover = [(-(transmitter == 1), -(transmitter == 2), 1)]
     symbols = with_cosets(field, uncover, symbols[None])
     others = symbols[:, :, None] != np.arange(field, dtype=np.uint8)[:, None]
-    costs = -(others & sound[:, None]).view(np.uint8) & np.uint8(_TRUST)
+    costs = others.view(np.uint8) * (sound.view(np.uint8) * np.uint8(_TRUST))[:, None]
     words, found = code_for(mode).decode(costs)
     return words[0, :, : mode.message_length] if found[0] else None

@@ -165,6 +165,7 @@ class Destination:
         fate = recovery.fate(self.relays, lost)
         self.fates[fate] += 1
         self.rejected += recovery.rejected
-        self._waiting.subtract(recovery.reports.keys())
+        for relay in recovery.reports:
+            self._waiting[relay] -= 1
         reports = tuple(recovery.reports[relay] for relay in sorted(recovery.reports))
         return Outcome(position.frame, fate, reports, recovery.payloads)

@@ -50,11 +50,12 @@ class Recovery:
         agreeing = [
             other
             for other in self.reports.values()
-            if other.mode == report.mode and _agree(other.stamps, report.stamps)
+            if other.mode.index == report.mode.index and _agree(other.stamps, report.stamps)
         ]
         stamps = {stamp.transmitter: stamp for other in agreeing for stamp in other.stamps}
         held = [equation for other in agreeing for equation in other.equations]
-        packets, solved = [], dict[int, IntArray]()
+        packets = []
+        solved: dict[int, IntArray] = {}
         for transmitter, message in _solutions(held, len(report.equations), solved):
             if transmitter in solved or transmitter not in stamps:
                 continue
@@ -88,7 +89,9 @@ class Recovery:
 
 
 def _agree(first: tuple[Stamp, ...], second: tuple[Stamp, ...]) -> bool:
-    return all(a == b or a.transmitter != b.transmitter for a in first for b in second)
+    return first == second or all(
+        a == b or a.transmitter != b.transmitter for a in first for b in second
+    )
 
 
 def _solutions(
@@ -100,10 +103,12 @@ def _solutions(
     """
     field = held[0].mode.field
     pairs = [(a, b) for i, b in enumerate(held) if i >= len(held) - new for a in held[:i]]
-    pairs.sort(key=lambda pair: not solvable_mod_p(field, *(e.coefficients for e in pair)))
+    pairs.sort(
+        key=lambda pair: not solvable_mod_p(field, pair[0].coefficients, pair[1].coefficients)
+    )
     substituted = False
     for candidate in itertools.chain(
-        *map(solve_alone, held), *itertools.starmap(solve_pair, pairs)
+        *map(solve_alone, held), *[solve_pair(*pair, solved) for pair in pairs]
     ):
         yield candidate
         if solved and not substituted:

@@ -161,7 +161,7 @@ def read_report(message: bytes, envelope: Envelope | None = None) -> Report:
     return Report(
         envelope.relay,
         frame,
-        tuple(stamp for stamp in both if stamp.transmitter & heard),
+        both if heard == 3 else (both[heard - 1],),
         mode,
         _STATUSES[state],
         tuple(choices),
