@@ -60,14 +60,18 @@ class _Worker:
         self.process.start()
         theirs.close()
 
-    def give(self, batches: list[Captures], shed: bool) -> None:
+    def give(self, batches: list[Captures], shed: bool) -> list[Captures]:
+        """Start a job. The batches come back on its slot, so that their buffer can be reused."""
         slot, samples = self._sent % _SLOTS, batches[0].samples
-        self._slots[slot, : len(samples)] = samples
+        shared = self._slots[slot, : len(samples)]
+        shared[:] = samples
         with _alive():
             self.link.send((slot, [each._replace(samples=np.zeros(0)) for each in batches], shed))
         self._sent, self.waiting = self._sent + 1, self.waiting + 1
+        return [each._replace(samples=shared) for each in batches]
 
     def take(self) -> list[_Result]:
+        """The results of the oldest job. Its slot holds until the next `give`."""
         with _alive():
             results: list[_Result] = self.link.recv()
         self.waiting -= 1
@@ -111,8 +115,7 @@ class ParallelRelay:
             if not batches:
                 continue
             if (worker := min(self._workers, key=lambda each: each.waiting)).waiting < _SLOTS:
-                worker.give(batches, shed)
-                self._jobs.append((batches, worker))
+                self._jobs.append((worker.give(batches, shed), worker))
             else:
                 self._jobs.append((batches, [_work(self.relay, each, shed) for each in batches]))
         return reports

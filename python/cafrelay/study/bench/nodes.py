@@ -87,12 +87,10 @@ def measure_nodes(paths: list[Path], frames: int, rounds: int) -> Row:
 def measure_threads(path: Path, rounds: int) -> Row:
     """How much sooner `--threads 2` finishes a recording than one core, and whether they agree."""
 
-    warm_up = next(_chunks(path))
-
     def run(threads: int) -> tuple[float, list[Report]]:
         with closing(ParallelRelay(Relay(1), threads)) as relay:
-            for _ in range(2 * threads):  # each worker first takes its own copy of Python's pages
-                relay.process(warm_up)
+            for chunk in _chunks(path):  # each process first takes its own copy of Python's pages
+                relay.process(chunk)
             relay.flush()
             started = time.perf_counter()
             chunks = (chunk for _ in range(_PASSES) for chunk in _chunks(path))
