@@ -12,6 +12,7 @@ import resource
 import sys
 import tempfile
 from pathlib import Path
+from statistics import mean
 
 import numpy as np
 
@@ -97,12 +98,16 @@ def destination(folder, scale):
     return figures | {"memory_ratio": megabytes / early, "faults": faults}
 
 
-def measured(folder, line):
-    """A command's JSON, its peak megabytes and its CPU seconds."""
+def finished(folder, name, process):
+    """A command's JSON, its peak megabytes and its CPU seconds, which count when it is reaped."""
     before = os.times()
+    result = json.loads(process.communicate()[0])
+    return result, peak_megabytes(folder, name), sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def measured(folder, line):
     with measured_command(folder, "soak", line) as process:
-        result = json.loads(process.communicate()[0])
-    return result, peak_megabytes(folder, "soak"), sum(os.times()[2:4]) - sum(before[2:4])
+        return finished(folder, "soak", process)
 
 
 def relay(folder, scale):
@@ -117,21 +122,33 @@ def relay(folder, scale):
 
 
 def files(folder, scale):
-    """Two files in the fastest mode, with a fifth of the frames in outage."""
+    """Two files in the fastest mode, with a fifth of the frames in outage.
+
+    A shared host's speed drifts by a third within minutes, so the long run is timed against the
+    mean of ten short ones that run beside it, one after another.
+    """
     np.save(folder / "gains.npy", [[[1, 1], [1, -1]]] * 4 + [[[1, 1], [0.01, 0.01]]])
-    line, runs, faults = "--field 7 --code-rate 3/4 --channel-file gains.npy --snr-db 25", [], 0
-    for size in (round(10_000_000 * scale), round(100_000_000 * scale)):
-        names = {t: f"{size}-{t}" for t in (1, 2)}
-        for name in names.values():
-            (folder / name).write_bytes(random.Random(name).randbytes(size))
-        runs.append(measured(folder, f"loopback {names[1]} {names[2]} {line}"))
-        for transmitter, name in names.items():
-            copy = folder / f"received/tx{transmitter}/{name}"
-            faults += not (copy.exists() and filecmp.cmp(folder / name, copy, shallow=False))
-    (_, few, brief), (result, megabytes, seconds) = runs
-    figures = {"bytes": size, "frames": result["frames"], "megabytes": megabytes}
-    ratios = {"memory_ratio": megabytes / few, "time_ratio": seconds / brief}
-    return figures | {"cpu_seconds": seconds} | ratios | {"faults": faults + result["wrong"]}
+    small, large = round(10_000_000 * scale), round(100_000_000 * scale)
+    for name in (f"{size}-{t}" for size in (small, large) for t in (1, 2)):
+        (folder / name).write_bytes(random.Random(name).randbytes(int(name[:-2])))
+
+    def line(size, out):
+        channel = "--channel-file gains.npy --snr-db 25"
+        return f"loopback {size}-1 {size}-2 --out {out} --field 7 --code-rate 3/4 {channel}"
+
+    def damaged(size, out):
+        copies = [folder / f"{out}/tx{t}/{size}-{t}" for t in (1, 2)]
+        return sum(not (c.exists() and filecmp.cmp(folder / c.name, c, False)) for c in copies)
+
+    outs = [f"short{run}" for run in range(10 if scale >= 0.1 else 1)]
+    with measured_command(folder, "long", line(large, "long")) as process:
+        results, few, brief = zip(*[measured(folder, line(small, o)) for o in outs], strict=True)
+        result, megabytes, seconds = finished(folder, "long", process)
+    faults = damaged(large, "long") + sum(damaged(small, out) for out in outs)
+    faults += sum(each["wrong"] for each in (result, *results))
+    figures = {"bytes": large, "frames": result["frames"], "megabytes": megabytes}
+    ratios = {"memory_ratio": megabytes / mean(few), "time_ratio": seconds / mean(brief)}
+    return figures | {"cpu_seconds": seconds} | ratios | {"faults": faults}
 
 
 def recording(folder, scale):

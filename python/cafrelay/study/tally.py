@@ -75,7 +75,8 @@ class Tally:
         samples = node.send(payload)
         assert node.stamp is not None
         self._sent[node.stamp] = hash(payload)
-        if len(self._sent) > 8 * _MAX_UNACCOUNTED:
+        # Both packets of every frame still to be counted, and room for transmitter 2 to lead.
+        while len(self._sent) > 2 * (self._supplied - self.frames) + _MAX_UNACCOUNTED:
             self._sent.popitem(last=False)
         return samples
 

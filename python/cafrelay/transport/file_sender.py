@@ -50,16 +50,19 @@ class FileSender:
 
     def _round(self, layout: Layout, repairs: range | None) -> Iterator[bytes]:
         for segment in range(layout.segments):
-            data, size = self._read(layout, segment), layout.symbol_bytes
-            first = len(data) // size
-            if repairs is None:
-                first, symbols = 0, [data[at : at + size] for at in range(0, len(data), size)]
-            else:
-                first += repairs.start
-                listed = self._encoder.with_defaults(data, size).get_encoded_packets(repairs.stop)
-                symbols = [packet[_PAYLOAD_ID_BYTES:] for packet in listed[first:]]
-            for number, symbol in enumerate(symbols, first):
+            for number, symbol in self._symbols(layout, segment, repairs):
                 yield Piece(layout, segment, number, symbol).pack()
+
+    def _symbols(
+        self, layout: Layout, segment: int, repairs: range | None
+    ) -> Iterator[tuple[int, bytes]]:
+        """Numbered symbols. It is no generator, so that the encoder's copies are freed at once."""
+        data, size = self._read(layout, segment), layout.symbol_bytes
+        if repairs is None:
+            return enumerate(data[at : at + size] for at in range(0, len(data), size))
+        first = len(data) // size + repairs.start
+        listed = self._encoder.with_defaults(data, size).get_encoded_packets(repairs.stop)
+        return enumerate([packet[_PAYLOAD_ID_BYTES:] for packet in listed[first:]], first)
 
     def _read(self, layout: Layout, segment: int) -> bytes:
         symbols = layout.segment(segment)
