@@ -129,8 +129,9 @@ def files(folder, scale):
     """
     np.save(folder / "gains.npy", [[[1, 1], [1, -1]]] * 4 + [[[1, 1], [0.01, 0.01]]])
     small, large = round(10_000_000 * scale), round(100_000_000 * scale)
-    for name in (f"{size}-{t}" for size in (small, large) for t in (1, 2)):
-        (folder / name).write_bytes(random.Random(name).randbytes(int(name[:-2])))
+    for size in (small, large):
+        for name in (f"{size}-1", f"{size}-2"):
+            (folder / name).write_bytes(random.Random(name).randbytes(size))
 
     def line(size, out):
         channel = "--channel-file gains.npy --snr-db 25"
